@@ -160,3 +160,23 @@ def test_a_curvature_too_slight_to_report_is_not_taken_for_echoes(scenes):
             np.median([estimate(x, positions, gain_error=0.02).aoa_std_deg for x in frames])
         )
     assert bars[0] < 1.7 * bars[1]
+
+
+@pytest.mark.parametrize("seed", [4190, 5416, 6418, 7080])
+def test_echoes_do_not_hold_a_source_at_a_false_angle_and_range(scenes, seed):
+    """In these rooms, a much nearer source at another angle, with one echo, fits nearly as well."""
+    rng, offsets = np.random.default_rng(seed), np.array(scenes.nested) - 15.5
+
+    def wave(aoa_deg, distance):
+        along, ahead = distance * np.sin(np.radians(aoa_deg)), np.cos(np.radians(aoa_deg))
+        lengths = np.hypot(along - offsets, distance * ahead)
+        return np.exp(-1j * np.pi * (lengths - distance)) * distance / lengths
+
+    aoa_deg = rng.uniform(-45, 45)
+    field = wave(aoa_deg, rng.uniform(80, 200))
+    for echo_deg in (0.75 * aoa_deg, 0.72 * aoa_deg, *rng.uniform(-70, 70, 2)):
+        field += 0.22 * np.exp(2j * np.pi * rng.random()) * wave(echo_deg, 250)
+    field *= 1 + 0.11 * rng.normal(size=22).view(complex)
+    x = field[:, None] + 0.01 * rng.normal(size=(11, 10)).view(complex)
+    found = estimate(x, scenes.nested, gain_error=0.16)
+    assert abs(found.aoa_deg[0] - aoa_deg) < 3 or not found.trusted[0]

@@ -9,9 +9,6 @@
 /* The grid cannot tell a false peak this high from an exact alias. */
 #define NEARLY_EXACT 0.9
 #define MAX_PASSES 64
-/* Other ranges are tried where the beamformer shows this share of the path's own power. */
-#define OTHER_RANGE_SHARE 0.75
-#define OTHER_RANGES 3
 
 /* Breaks ties, and is too small to overrule the data. */
 static double off_centre(const Path *path)

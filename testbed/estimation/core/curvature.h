@@ -4,6 +4,10 @@
 
 #include "fit.h"
 
+/* Other ranges are tried where the beamformer shows this share of the path's own power. */
+#define OTHER_RANGE_SHARE 0.75
+#define OTHER_RANGES 3
+
 /* The one path that explains a value per antenna best: a curved one only if it is clearly better
  * than any flat one. */
 Peak strongest_in(Work *work, const cplx *snapshot);

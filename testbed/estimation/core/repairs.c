@@ -113,6 +113,21 @@ static void hear_cluster(Work *work, Fit *fit, const Cluster *cluster)
     collapse(work, fit, cluster->members, cluster->strongest, work->columns);
 }
 
+/* Too curved for one plane wave to stand in for it. */
+static bool is_bent(const Plan *plan, const Path *path)
+{
+    return fabs(path->at[CURVATURE]) > plan->axes[CURVATURE].cell / 2;
+}
+
+static bool is_held(const Plan *plan, const Fit *fit, const Peak *peak)
+{
+    for (const Path *path = fit->paths; path < fit->paths + fit->count; path++)
+        if (cells_apart(plan, path->at, peak->at) < 0.25 &&
+            gap_on(plan->axes, CURVATURE, CURVATURE + 1, path->at, peak->at) < 0.4)
+            return true;
+    return false;
+}
+
 /* Near sources pass for several plane waves, or for each other's errors. */
 static bool regroup_as_curved(Work *work, Fit *fit, Cluster *cluster)
 {
@@ -120,11 +135,17 @@ static bool regroup_as_curved(Work *work, Fit *fit, Cluster *cluster)
     if (cluster->count == 1 && !cluster->suspect)
         return false;
     hear_cluster(work, fit, cluster);
-    Peak peak;
-    if (!scan_curved(plan, &work->scanner, work->columns, 0.9, &peak, 1))
+    const Path *strongest = &fit->paths[cluster->strongest];
+    /* A few far antennas allow other pairs of angle and range, and echoes that were fitted beside
+     * a wrong pair hold it in place. */
+    bool may_be_held = cluster->count > 1 && is_bent(plan, strongest) && is_among_echoes(fit);
+    Peak peaks[OTHER_RANGES];
+    int count = scan_curved(plan, &work->scanner, work->columns, OTHER_RANGE_SHARE, peaks,
+                            may_be_held ? OTHER_RANGES : 1);
+    if (!count)
         return false;
     double power = creal(dot(work->columns, work->columns, plan->antennas)) / plan->antennas;
-    double left = power - peak.power - 3 * fit->noise / plan->depth;
+    double left = power - peaks[0].power - 3 * fit->noise / plan->depth;
     if (left > CURVED_LEAVES * power && !cluster->suspect && !cluster->has_curved &&
         standing_with(plan, fit, cluster->strongest) < 3)
         return false;
@@ -132,20 +153,19 @@ static bool regroup_as_curved(Work *work, Fit *fit, Cluster *cluster)
         !is_faint(fit, power) &&
         try_pairs(work, fit, cluster, &plan->curved, PAIRS_TRIED, left / power / 2))
         return true;
-    peak = with_rates(peak, fit->paths[cluster->strongest].at);
-    for (int k = 0; k < fit->count; k++)
-        if (cells_apart(plan, fit->paths[k].at, peak.at) < 0.25 &&
-            gap_on(plan->axes, CURVATURE, CURVATURE + 1, fit->paths[k].at, peak.at) < 0.4)
-            return false;
-    fit_add(&cluster->others, peak);
-    refine(work, &cluster->others, ROUGH);
-    return keep_if_better(work, fit, &cluster->others);
-}
-
-/* Too curved for one plane wave to stand in for it. */
-static bool is_bent(const Plan *plan, const Path *path)
-{
-    return fabs(path->at[CURVATURE]) > plan->axes[CURVATURE].cell / 2;
+    for (int i = 0; i < count; i++) {
+        Peak peak = with_rates(peaks[i], strongest->at);
+        if (is_held(plan, fit, &peak))
+            continue;
+        Fit trial = cluster->others;
+        fit_add(&trial, peak);
+        refine(work, &trial, ROUGH);
+        if (may_be_held)
+            grow(work, &trial, 0);
+        if (keep_if_better(work, fit, &trial))
+            return true;
+    }
+    return false;
 }
 
 static bool regroup_as_flat(Work *work, Fit *fit, Cluster *cluster)

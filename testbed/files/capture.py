@@ -8,7 +8,7 @@ import numpy as np
 from testbed.calibration.sources import beacon_field
 from testbed.calibration.table import without_common_factor
 from testbed.errors import CalibrationError, InputError
-from testbed.estimation.model import Complexes
+from testbed.estimation.model import Complexes, Reals
 from testbed.files.pipeline import clipping_note, misalignment_note
 from testbed.files.plan import Plan
 from testbed.files.snapshots import BlockReader
@@ -31,11 +31,18 @@ def measure_responses(
     power = np.sum(abs(spectra) ** 2, axis=0)
     # Where the source is narrow, the rest of the band would only add noise.
     if (lines := power > SIGNAL_OVER_FLOOR * np.median(power)).any():
-        wave, error = strongest_source(name, spectra[:, lines], float(np.median(power)))
+        wave, error = strongest_source(name, spectra[:, lines], _noise_floor(spectra, power))
     else:
         wave, error = strongest_source(name, spectra, 0.0)
     refuse_deaf(name, wave)
     return without_common_factor(wave / ideal_responses(capture, plan, angle_deg)), error
+
+
+def _noise_floor(spectra: Complexes, power: Reals) -> float:
+    """One bin's power, less the source's: in a short capture, a tone leaks into every bin."""
+    peak, antennas = power.argmax(), len(spectra)
+    of_source = abs(spectra[:, peak].conj() @ spectra) ** 2 / power[peak]
+    return float(np.median(power - of_source)) * antennas / max(antennas - 1, 1)
 
 
 def strongest_source(name: str, columns: Complexes, noise: float) -> tuple[Complexes, float]:

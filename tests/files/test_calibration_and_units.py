@@ -28,6 +28,14 @@ def test_a_capture_at_broadside_or_at_a_stated_angle(finds, iq, noise, uncalibra
     assert "taken to be at 0°" in " ".join(read("x.npy", calibration="left.npy").remarks)
 
 
+@pytest.mark.parametrize("cycles", [0.125, 0.156])
+def test_a_short_capture_states_its_noise_and_not_its_tone_s_leakage(iq, uncalibrated, cycles):
+    """Each antenna's noise is 1% of the tone, and 16 samples leave a quarter of that: 0.1°."""
+    noise = np.random.default_rng(0).normal(size=(4, 32)).view(complex) * 0.01 / np.sqrt(2)
+    np.save("cal.npy", CHAINS * np.exp(2j * np.pi * cycles * np.arange(16)) + noise)
+    assert "about 0.1° of phase" in " ".join(read("x.npy", calibration="cal.npy").remarks)
+
+
 def test_a_capture_is_read_as_the_data_are(finds, iq, noise):
     dc = 0.4 * noise(4, 1)
     x, capture = (CHAINS * iq(turn=turn) + dc for turn in (1j, 1))

@@ -131,7 +131,8 @@ def test_trust_and_range_in_the_table_the_json_and_the_picture(estimate, monkeyp
     lines = estimate(*given, "--carrier", 299_792_458 / 0.1, "--plot", "x.png").out.splitlines()
     assert "range (m)" in lines[0]
     assert " 2.00 ± " in lines[1]
-    assert [line.split("  ")[-1] for line in lines[1:3]] == ["trusted", "untrusted: dc_offset"]
+    verdicts = [line.split("  ")[-1] for line in lines[1:3]]
+    assert verdicts == ["trusted if the channels match", "untrusted: dc_offset"]
     plane = figures[0].axes[0]
     assert [each.lines[0].get_marker() for each in plane.containers] == ["o", "x"]
     assert [text.get_text() for text in plane.texts] == ["2 m"]

@@ -42,7 +42,8 @@ class PathTable:
         if "subcarrier" in document:
             number += f"{document['subcarrier']:10d}  "
         rows = [f"{p['id']:4d}" + "".join(_cell(p, *c[1:]) for c in columns) for p in paths]
-        rows = [f"{row}  {_verdict(path)}" for row, path in zip(rows, paths, strict=True)]
+        sure = "trusted" + " if the channels match" * (document["calibration"] == "none")
+        rows = [f"{row}  {_verdict(path, sure)}" for row, path in zip(rows, paths, strict=True)]
         if not rows:
             flags = document["flags"] * self._numbered
             rows = ["  ".join(["No path stands out from the noise.", *flags])]
@@ -56,8 +57,8 @@ class PathTable:
         return lines
 
 
-def _verdict(path: dict[str, Any]) -> str:
-    verdict = "trusted" if path["trusted"] else "untrusted"
+def _verdict(path: dict[str, Any], sure: str) -> str:
+    verdict = sure if path["trusted"] else "untrusted"
     return f"{verdict}: {', '.join(path['flags'])}" if path["flags"] else verdict
 
 

@@ -251,3 +251,24 @@ def test_only_a_phase_that_swings_smoothly_is_narrow_fm(noise):
     assert not heard(3 * t**2), "an acceleration"
     assert not heard(0.8 * (t > 0.4)), "lost samples"
     assert not heard(np.cumsum(0.08 * noise(128).real)), "phase noise"
+
+
+@pytest.mark.parametrize(("positions", "sources"), [(range(6), 8), (SIX, 13)])
+def test_more_sources_than_the_array_can_show_are_not_trusted_as_fewer(noise, positions, sources):
+    positions, rng, wrong, found_paths = np.array(positions), np.random.default_rng(0), 0, 0
+    for _ in range(8):
+        angles = np.linspace(-50, 50, sources) + rng.uniform(-25, 25, sources) / sources
+        x = waves(positions, angles) @ noise(sources, 1000) + 0.3 * noise(len(positions), 1000)
+        found = unknown(x, positions)
+        misses = abs(found.aoa_deg[:, None] - angles).min(axis=1)
+        wrong += np.sum(found.trusted & (misses > 4 * found.aoa_std_deg))
+        found_paths += len(misses)
+    assert found_paths >= 16 and wrong <= 0.05 * found_paths
+
+
+def test_as_many_strong_sources_as_it_can_show_are_trusted_and_a_count_narrows_their_bars(noise):
+    positions, angles = np.arange(4), [-35, 0, 35]
+    x = waves(positions, angles) @ noise(3, 1000) + 0.2 * noise(4, 1000)
+    counted, told = unknown(x, positions), unknown(x, positions, n_paths=3)
+    assert sure(counted) == pytest.approx(angles, abs=1)
+    assert told.aoa_std_deg.max() < counted.aoa_std_deg.min() / 2

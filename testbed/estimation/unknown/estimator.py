@@ -72,7 +72,8 @@ def estimate_unknown(seen: Observation, covariance: Covariance, n_paths: int | N
     model, rivals = search(problem)
     while problem.scale and model.count < (count or 0):
         model = fit(with_another(model)[0])
-    return as_estimate(judge(model, seen.pointing_error_deg, rivals), seen, count)
+    sources = judge(model, seen.pointing_error_deg, rivals, may_be_more=count != model.count)
+    return as_estimate(sources, seen, count)
 
 
 def as_estimate(sources: Sources, seen: Observation, count: int | None = None) -> Estimate:

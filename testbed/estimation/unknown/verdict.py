@@ -30,6 +30,10 @@ _LOBES_CLIMBED, _GRID_FALLS_SHORT = 3, 0.7
 # leaves small arrays overconfident, and more widens their bars for nothing.
 _FEW_NUMBERS = 5
 _FAINT_NEIGHBOUR = 0.1  # Of a source's power. A fainter one nearby takes nothing from its trust.
+# Too many sources pass for this share, or more, of those that the array can identify.
+_FULL_SHARE = 0.9
+# The error bar of a blend no stronger than the noise. Less trusts blends; more doubts real sources.
+_BLEND_CELLS = 0.25
 _SIGMAS = 3  # The error bars within which two values are taken to agree.
 FLAGS = ("poor_fit", "ambiguous_angle", "unresolved", "weak_path", "search_cut_short")
 
@@ -50,7 +54,11 @@ class Sources(NamedTuple):
 
 
 def judge(
-    model: Model, pointing_error_deg: float, rivals: Sequence[Model] = (), is_fitted: bool = True
+    model: Model,
+    pointing_error_deg: float,
+    rivals: Sequence[Model] = (),
+    is_fitted: bool = True,
+    may_be_more: bool = False,
 ) -> Sources:
     """A model that is not fitted is off by the step that a fit would take next."""
     problem, manifold, count = model.problem, model.problem.manifold, model.count
@@ -70,6 +78,8 @@ def judge(
         blocks = across @ blocks @ across
     bias = step[model.spans[0]].reshape(model.places.shape)[:, :size]
     blocks = blocks + bias[:, :, None] * bias[:, None]
+    if may_be_more:
+        blocks = blocks + _blending(model)[:, None, None] * np.diag(manifold.cells[:size] ** 2)
     spreads = np.sqrt(abs(np.einsum("kii->ki", blocks)))
     elsewhere, is_disputed = _disagreement(model, rivals)
     blocks = blocks + elsewhere[:, :, None] * elsewhere[:, None] / _SIGMAS**2
@@ -127,6 +137,18 @@ def _may_be_uncalibrated(model: Model) -> bool:
     freedoms = max(others, 1) + 2 * bool(model.links) + manifold.is_curved
     most = max(telling, USUAL_PHASE_ERROR / np.sqrt(freedoms))
     return bool(model.gain_error > MAX_GAIN_ERROR or model.gain_error * in_phase > most)
+
+
+def _blending(model: Model) -> Reals:
+    """Each arrival's variance in cells, should it be a blend of more sources than can be shown.
+
+    As many sources as the array can identify fit any covariance, and what they miss passes for
+    noise. So only a noise far below an arrival proves that it is one source.
+    """
+    sources = len(np.unique(_leaders(model)))
+    is_full = sources > 1 and sources >= _FULL_SHARE * model.problem.manifold.max_sources
+    noise = model.noise.mean()
+    return np.asarray(is_full * _BLEND_CELLS**2 * noise / (noise + model.levels))
 
 
 def _disagreement(model: Model, rivals: Sequence[Model]) -> tuple[Reals, NDArray[np.bool_]]:

@@ -50,7 +50,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        raise BenchFileError(f"{path} is not valid TOML: {error}.", _syntax_hint(text)) from error
+        hint = _syntax_hint(text, str(error))
+        raise BenchFileError(f"{path} is not valid TOML: {error}.", hint) from error
 
 
 def _decode(raw: bytes, path: Path) -> str:
@@ -67,7 +68,9 @@ def _decode(raw: bytes, path: Path) -> str:
     return text
 
 
-def _syntax_hint(text: str) -> str:
+def _syntax_hint(text: str, fault: str) -> str:
+    if fault.startswith(("Cannot declare", "Cannot overwrite")):
+        return "Each [table] and key may stand only once, so merge this one into the earlier one."
     if any(quote in text for quote in "“”‘’"):
         return 'Replace the curly quotes with straight ones (").'
     if re.search("^```", text, re.MULTILINE):

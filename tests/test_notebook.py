@@ -16,4 +16,4 @@ def test_the_notebook_goes_from_a_survey_to_a_figure(tmp_path, monkeypatch):
     assert sum("image/png" in data for data in shown) == 3
     assert sum("<table" in data.get("text/html", "") for data in shown) == 3
     assert max(len(data.get("text/plain", "")) for data in shown) < 1000
-    assert (tmp_path / "office-survey" / "figure.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "notebook-survey" / "figure.pdf").read_bytes().startswith(b"%PDF")

@@ -69,9 +69,6 @@ class BenchTables(Section):
             )
         if (self.radio.board == "mock") != (self.switch.driver == "mock"):
             raise ValueError('radio.board and switch.driver must both be "mock", or neither')
-        if (self.calibration.beacon_range_m or np.inf) <= self.array.reach_m:
-            raise ValueError(f"calibration.beacon_range_m must exceed {self.array.reach_in_words}")
-        check_directions(self.array, self.signal, self.calibration, self.simulation)
         emitted_hz = carrier_in_air_hz(self.radio, self.converter) + self.signal.tone_hz
         wavelengths = in_half_wavelengths(self.array.spacing_m, emitted_hz) / 2
         if not MIN_SPACING_WAVELENGTHS <= wavelengths <= MAX_SPACING_WAVELENGTHS:
@@ -81,6 +78,9 @@ class BenchTables(Section):
                 'metres, and radio.carrier_hz in hertz or with a unit, as in "2.45 GHz"'
                 + (f"; [converter] puts {emitted_hz / 1e9:g} GHz in the air" * bool(self.converter))
             )
+        if (self.calibration.beacon_range_m or np.inf) <= self.array.reach_m:
+            raise ValueError(f"calibration.beacon_range_m must exceed {self.array.reach_in_words}")
+        check_directions(self.array, self.signal, self.calibration, self.simulation)
         fake = self.simulation
         if fake.room:
             fake.room.require_room_for(*np.ptp(self.array.geometry.points, axis=0))

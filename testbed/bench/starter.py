@@ -135,7 +135,7 @@ link = "one-way" # or "reflection", for a radar
 
 [calibration]
 procedure = "beacon" # or "splitter", "port"; see calibration/README.md
-{beacons} # these show swapped cables, which one angle cannot
+{beacons} # several angles would reveal a swap of cables
 # beacon_range_m = 3 # give it if the beacon is near
 {unmeasured} # leakage, or whatever else the procedure cannot see
 """)

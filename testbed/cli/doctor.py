@@ -23,7 +23,7 @@ _LABELS = {
     "fail": ("FAIL", "red"),
     "skip": ("skip", None),
 }
-_INDENT = 19
+_INDENT = 20  # The status, the longest name of a check, and a space.
 
 
 def doctor(

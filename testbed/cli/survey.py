@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -134,6 +136,7 @@ def survey(
         for chosen in map(parse_selection, select or []):
             selections += names([chosen], "--select") if isinstance(chosen, str) else [chosen]
         with (
+            _saying_how_to_resume(),
             serving(serve) as served,
             open_bench(
                 config,
@@ -182,6 +185,15 @@ def survey(
             f"Stored {save_table(result.calibration())}. It is fitted to these placements, so "
             "judge it on a survey at other angles."
         )
+
+
+@contextmanager
+def _saying_how_to_resume() -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        say("Stopped. The finished placements are kept, and the same command resumes.")
+        raise
 
 
 def _known(value: Any) -> Any:

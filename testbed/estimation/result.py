@@ -25,7 +25,8 @@ FLAG_MEANINGS: dict[str, str] = {
     "modulated": "The signal is no steady tone, so paths may be wrong or missing; give --signal "
     'unknown, or signal="unknown" in Python.',
     "ambiguous_angle": "Another angle fits about as well, through a grating lobe, a sidelobe in "
-    "noise or the far end of the field; add antennas at most half a wavelength apart, or signal.",
+    "noise or echoes, or the far end of the field; make the signal stronger, or use more antennas, "
+    "some of them at most half a wavelength apart.",
     "ambiguous_doppler": "Another Doppler, or another pair of angle and Doppler, fits the data as "
     "well, because of the sample times; scramble the order in which antennas are visited, and "
     "sample at least once per snapshot period.",

@@ -60,8 +60,8 @@ def strongest_source(name: str, columns: Complexes, noise: float) -> tuple[Compl
 def no_single_source(name: str) -> CalibrationError:
     return CalibrationError(
         f"No single source stands out in the calibration capture {name}.",
-        "Capture one strong source, alone and away from the carrier itself; --tone and --block, "
-        "or --offset and --width, pick out one among several.",
+        "If you gave --block or --width, check that --tone or --offset is the source's frequency, "
+        "with its sign. Else capture one strong source, alone and away from the carrier itself.",
     )
 
 

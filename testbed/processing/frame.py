@@ -80,9 +80,13 @@ def pairs_of(antennas: Sequence[int], route: Route, schedule: Schedule | None) -
 
 
 def name_chains(pairs: Iterable[tuple[int, Port]]) -> str:
+    """Past a few, by their numbers alone, so that a banner still has room for the remedy."""
+    listed = list(pairs)
+    if len(chains := dict.fromkeys(chain for chain, _ in listed)) == len(listed) > 3:
+        return f"chains {', '.join(str(chain + 1) for chain in chains)}"
     return ", ".join(
         f"chain {chain + 1} ({'antenna' if isinstance(port, int) else 'port'} {port})"
-        for chain, port in pairs
+        for chain, port in listed
     )
 
 

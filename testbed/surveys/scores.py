@@ -11,6 +11,7 @@ from testbed.arrays.geometry import Geometry, angles_deg, direction
 from testbed.bench.placing import Spot
 from testbed.calibration.solve import Survey as Routes
 from testbed.calibration.table import Calibration, Complex, Real
+from testbed.processing.flags import DOPPLER_ONLY
 from testbed.processing.frame import Frame
 from testbed.processing.sections import in_half_wavelengths
 from testbed.processing.tables import Row
@@ -96,7 +97,9 @@ def describe_placement(rows: Sequence[Row]) -> str:
     if "elevation_deg" in row:
         text += f", {row['elevation_deg']:+.2f}° up"
     if row["trusted"] < row["frames"]:
-        text += f"; trusted in {row['trusted']} of {row['frames']} frames ({row['flags']})"
+        causes = " ".join(flag for flag in row["flags"].split() if flag not in DOPPLER_ONLY)
+        text += f"; trusted in {row['trusted']} of {row['frames']} frames"
+        text += f" ({causes})" * bool(causes)
     return f"{text}."
 
 

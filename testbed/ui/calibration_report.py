@@ -71,8 +71,8 @@ def draw_report(table: Calibration) -> Figure:
         samples = table.chain_delays_s * conditions.sample_rate_hz
         delay.plot(chains, samples, "o", color=BLUE, markersize=4)
     delay.set(xlabel="Chain", ylabel="Delay (samples)")
-    phase.set_title("Routes: these stay. An antenna has a dot for each.", fontsize="medium")
-    chain_phase.set_title("Chains: new at every start.", fontsize="medium")
+    phase.set_title("Routes from each antenna: the same at every start", fontsize="medium")
+    chain_phase.set_title("Chains: new at every start", fontsize="medium")
     for axes in (phase, chain_phase, gain, chain_gain, error, delay):
         axes.grid(alpha=0.3)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -157,12 +157,12 @@ def _power_db(window: Window, dopplers: Reals) -> Reals:
 def _mark_paths(axes: Axes, window: Window, heights: Reals, errors: Reals) -> None:
     found, paths = window.estimate, window.document["paths"]
     trusted = np.array([path["trusted"] for path in paths], bool)
-    for which, mark, colour, label in (
-        (trusted, "o", _MARK, "Trusted path ± 1σ"),
-        (~trusted, "x", _DOUBT, "Doubtful path"),
+    for which, mark, colour, edge, label in (
+        (trusted, "o", _MARK, "white", "Trusted path ± 1σ"),
+        (~trusted, "x", _DOUBT, _DOUBT, "Untrusted path"),
     ):
         if which.any():
-            style: dict[str, Any] = {"fmt": mark, "c": colour, "mfc": "none", "mew": 1.6, "ms": 8}
+            style: dict[str, Any] = {"fmt": mark, "c": colour, "mec": edge, "mew": 1.2, "ms": 7}
             bars = errors[which], found.aoa_std_deg[which]
             axes.errorbar(found.aoa_deg[which], heights[which], *bars, label=label, **style)
     for path, height in zip(paths, heights, strict=True):

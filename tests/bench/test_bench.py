@@ -145,7 +145,7 @@ def test_a_path_that_was_not_asked_for_is_not_called_aliased(n_paths):
 
 def test_clipping_names_the_chain(bench_file):
     (frame,) = frames_of(bench_file(simulation=one_path(aoa_deg=0, power_db=30)), 1)
-    assert "chain 11 (antenna 32)" in frame.notes["clipped"]
+    assert "chains 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11;" in frame.notes["clipped"]
 
 
 def test_a_dead_chain_is_named(bench_file):

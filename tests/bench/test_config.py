@@ -50,6 +50,14 @@ def test_files_as_people_save_them(tmp_path, raw):
     [
         (MOCK.encode("cp1252"), "not UTF-8"),
         (MOCK.replace('"nested"', "“nested”").encode(), "curly quotes"),
+        (f"{MOCK}\n[radio]\ngain_db = 3".encode(), "only once"),
+        (MOCK.replace("[radio]", "[radio]\nchains = 3").encode(), "only once"),
+        (
+            MOCK.replace("0.0258", "26")
+            .replace("[calibration]", "[calibration]\nbeacon_range_m = 3")
+            .encode(),
+            "spacing_m is in metres",
+        ),
         (MOCK.replace("0.0258", "0,0258").encode(), "line 6.*decimal point"),
         (MOCK.replace("5.8 GHz", "5,8 GHz").encode(), "radio.carrier_hz.*decimal point"),
         (MOCK.replace("spacing_m", "spacing").encode(), "did you mean spacing_m"),
@@ -62,7 +70,7 @@ def test_files_as_people_save_them(tmp_path, raw):
         (b"a = " + b"[" * 100_000, "nested too deeply"),
         (b"a." * 100_000 + b"a = 1", "nested too deeply"),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_a_wrong_file_names_its_fault(tmp_path, raw, message):
     (tmp_path / "lab.toml").write_bytes(raw)

@@ -53,6 +53,11 @@ def test_plain_lines_flag_every_frame_and_explain_once():
     assert "\x1b" not in "".join(lines)
 
 
+def test_a_free_clock_is_told_once_and_not_on_every_line(command, bench_file):
+    shown = command("run", "-c", bench_file(signal={"clock": "free"}), "--frames", 3).stdout
+    assert shown.count("frequency_offset") == 1
+
+
 @pytest.fixture
 def refusing_uri():
     with socket.socket() as held:  # Bound and not listening: ours, and it refuses.

@@ -49,6 +49,17 @@ def test_killed_halfway_it_neither_repeats_nor_loses_a_placement(small_bench, co
     assert (out / "errors.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_ctrl_c_says_how_to_go_on(small_bench, tmp_path):
+    line = ["survey", "-c", str(small_bench()), "--angles", "-45:45:1", "--out", "out"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "testbed", *line], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+    ) as running:
+        next(said for said in running.stderr if said.startswith("Placement 1"))
+        running.send_signal(signal.SIGINT)
+        assert "the same command resumes" in running.stderr.read()
+    assert running.returncode == 130
+
+
 @pytest.mark.parametrize("array", [{}, {"source_range_m": 1.0}])
 def test_the_true_angle_is_from_the_middle_whatever_is_selected(
     small_bench, tmp_path, undrawn, array

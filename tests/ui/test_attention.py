@@ -67,4 +67,4 @@ def test_a_walker_in_the_office_is_followed_with_a_range_and_no_alert():
     summary = Summary()
     with Bench.open("office") as bench:
         assert not [line for frame in bench.frames(20) for line in summary.take(frame)]
-    assert summary.counts == "" and "of 20 frame(s), at 2." in summary.verdict
+    assert summary.counts == "" and "of 20 frame(s). Its range was 2." in summary.verdict

@@ -121,7 +121,7 @@ def beacon_angles(config: BenchFile) -> Finding:
     """Only for a bench whose beacon stands in several places."""
     if warning := blind_spot(config):
         return Finding("beacon_angles", "warn", warning, blind_spot_remedy(config))
-    return Finding("beacon_angles", "ok", "A calibration at these angles shows swapped cables.")
+    return Finding("beacon_angles", "ok", "These angles would reveal any two swapped cables.")
 
 
 def doppler(config: BenchFile) -> Finding:

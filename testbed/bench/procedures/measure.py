@@ -43,7 +43,7 @@ def take_reading(
         if clipped := clipped_chains(iq):
             raise CalibrationError(
                 f"The ADC clipped on {_name(route, chains, clipped)}.",
-                "Lower radio.gain_db or the source's power, and calibrate again.",
+                "Lower the radio's gain or the source's power, and calibrate again.",
             )
         if waveform := rig.waveform:
             parts, noise_power = direct_blocks(rig, waveform, iq, chains)

@@ -73,4 +73,4 @@ def _room_lines(room: Room, echo: float) -> Iterator[str]:
     elif len({placement.name for placement in room.placements}) < 3:
         yield "  patterns      none: they need three angles or more"
     else:
-        yield "  patterns      none: no model did better on placements left out"
+        yield "  patterns      none: plain antennas explain the placements as well"

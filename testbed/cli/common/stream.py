@@ -90,8 +90,9 @@ class _PlainLines:
         alerts = self._attention.alerts(frame)
         cells = [f"frame {frame.index:<4d} {frame.time_s:8.3f} s"]
         cells += [_path_cell(path, alerts) for path in path_texts(frame)] or ["no paths"]
-        if frame.flags:
-            cells.append(f"flags: {' '.join(frame.flags)}")
+        # A free clock's offset is on every frame, so its note is enough.
+        if flags := [f for f in frame.flags if f != "frequency_offset" or f in frame.warnings]:
+            cells.append(f"flags: {' '.join(flags)}")
         lines = [" | ".join(cells)]
         for flag, note in (alerts | dict(frame.notes)).items():
             if self._told.get((flag, flag in alerts)) != note:

@@ -42,5 +42,5 @@ class Summary:
         text = f"The strongest path is trusted in {self._trusted:,} of {self._frames:,} frame(s)"
         ends = list(dict.fromkeys(f"{range_m:.1f} m" for range_m in self._ranges_m))
         if ends and ends[0] != "inf m":
-            text += f", at {' to '.join(ends)}".replace("to inf m", "or more")
+            text += f". Its range was {' to '.join(ends)}".replace("to inf m", "or more")
         return f"{text}. {OFFSET_REMARK}." if self._has_offset else f"{text}."

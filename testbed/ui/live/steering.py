@@ -159,7 +159,7 @@ class Steering:
             self._offered_hz = round(settings.carrier_hz + offset_hz, -2)
             self._audience.report(
                 prompt=f"{place} is out of the tone's reach. Tuning to "
-                f"{hertz_text(self._offered_hz)} makes it the tone, and needs another calibration."
+                f"{hertz_text(self._offered_hz)} makes it the tone, and voids the calibration."
             )
 
     def _offer_channel(self, frame: Frame, clicked_hz: float, within_hz: float) -> None:
@@ -173,5 +173,5 @@ class Steering:
         self._offered_hz = centre_hz - signal.tone_hz
         self._audience.report(
             prompt=f"Tuning to {hertz_text(self._offered_hz)} centres the channel on "
-            f"{hertz_text(centre_hz)}, and needs another calibration."
+            f"{hertz_text(centre_hz)}, and voids the calibration."
         )

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from testbed.estimation import Estimate
 from testbed.estimation.model import Complexes, Reals, wrap
 from testbed.processing.bearings import aligned
+from testbed.processing.sounding import alike
 
 # Of the path beside it. Higher tries more frames, at a cost in time; lower misses strong wander.
 SIDEBAND_BELOW = 10 ** (-10 / 20)
@@ -25,6 +26,12 @@ GAUSS_NEWTON_STEPS, GRADIENT_STEPS = 3, 20  # Fewer leave some wander in; more o
 PATH_PRICE, LEAD = 13.0, 2.0
 # A random walk's slope over a frame, in units of its rms about that slope: √(1.2 × 15).
 SLOPE_OVER_RMS = 4.2
+# What a wander of a few degrees leaves. Higher doubts a walker's echoes off the floor and ceiling.
+FAINT_COPY = 10 ** (-25 / 20)
+COPY_NOTE = (
+    "Some paths have the direction of a stronger one, as phase noise or lost samples would give "
+    "them; trust only the stronger, or lock the clocks."
+)
 
 
 def steady(
@@ -62,11 +69,30 @@ def steady(
     return phase, replace(trial, doppler_std=doppler_std)
 
 
+def copies(found: Estimate, positions: Reals, is_aliased: bool) -> NDArray[np.bool_]:
+    """Which paths may be what an unsteady phase leaves beside a stronger one.
+
+    One faint path in line with another may be a mover in front of a wall, but several are not.
+    Where something turns inside the blocks, as after lost samples, a copy may have any strength.
+    """
+    size = abs(found.gains)
+    is_weaker = size[:, None] < (1 if is_aliased else FAINT_COPY) * size
+    if is_weaker.any(axis=1).sum() < (fewest := 1 if is_aliased else 2):
+        return np.zeros(len(size), bool)
+    in_line = alike(found, positions, np.zeros((len(positions), 1))) & _share_a_delay(found)
+    are_copies = (in_line & is_weaker).any(axis=1)
+    return np.asarray(are_copies & (are_copies.sum() >= fewest))
+
+
+def _share_a_delay(found: Estimate) -> NDArray[np.bool_]:
+    """For each two paths. It holds where delays are unknown."""
+    later, std = abs(wrap(found.delay[:, None] - found.delay, 1)), found.delay_std
+    return np.asarray(~(later > 4 * np.hypot(std[:, None], std)))
+
+
 def _sidebands(found: Estimate) -> NDArray[np.intp]:
     """The paths that lie at the angle of a much stronger one."""
-    size, in_line = abs(found.gains), aligned(found, 4)
-    later, std = abs(wrap(found.delay[:, None] - found.delay, 1)), found.delay_std
-    in_line &= ~(later > 4 * np.hypot(std[:, None], std))
+    size, in_line = abs(found.gains), aligned(found, 4) & _share_a_delay(found)
     # Paths that are not resolved partly cancel, which makes each look stronger than it is.
     below = np.array([1 if "unresolved" in own else SIDEBAND_BELOW for own in found.path_flags])
     return np.flatnonzero((in_line & (size[:, None] < below[:, None] * size)).any(axis=1))

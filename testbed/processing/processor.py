@@ -19,7 +19,7 @@ from testbed.processing.health import (
     leaked_paths,
 )
 from testbed.processing.listening import LIKE_MODULATION, Listener, channel_of, hides_modulation
-from testbed.processing.phase_noise import steady
+from testbed.processing.phase_noise import COPY_NOTE, copies, steady
 from testbed.processing.sampling import Sampled, sample
 from testbed.processing.sections import (
     PARTS_PER_BLOCK,
@@ -67,12 +67,16 @@ class Interpreter:
                 notes = {flag: note for flag, note in notes.items() if flag not in LIKE_MODULATION}
             if (leaked := leaked_paths(found, raw, sampled)).any():
                 found, notes["weak_path"] = found.doubted("weak_path", leaked), LEAKAGE_NOTE
+            suspects = {COPY_NOTE: copies(found, positions, "doppler_aliased" in notes)}
             if about := sampled.subcarriers:
                 share = raw.settings.sample_rate_hz / about.spacing_hz / signal.block_samples
-                smear = ghosts(found, positions, sampled.times, float(np.nan_to_num(share)))
-                if (smear := smear & found.trusted).any():
-                    notes |= {} if "weak_path" in found.flags else {"weak_path": GHOST_NOTE}
-                    found = found.doubted("weak_path", smear)
+                suspects[GHOST_NOTE] = ghosts(
+                    found, positions, sampled.times, float(np.nan_to_num(share))
+                )
+            for note, paths in suspects.items():
+                if paths.any() and (paths := paths & found.trusted).any():
+                    notes |= {} if "weak_path" in found.flags else {"weak_path": note}
+                    found = found.doubted("weak_path", paths)
         if not len(found.gains) and is_only_noise(sampled):
             # The estimator cannot tell noise from a badly calibrated array, but the samples can.
             found = replace(found, flags=())

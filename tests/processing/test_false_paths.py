@@ -70,6 +70,7 @@ def test_samples_lost_without_a_word_leave_no_wrong_frame_unflagged(bench_of, sc
         lose_samples_silently(bench, rng)
         frame = next(bench.frames(1))
         assert frame.flags or score([frame]) == (1, 0)
+        assert frame.trusted.sum() <= len(frame.truth)
         caught += "discontinuity" in frame.flags
     assert caught >= 5
     assert {frame.flags for frame in bench.frames(10)} == {()}
@@ -106,6 +107,14 @@ def test_phase_noise_is_taken_out_and_reported(bench_of, score):
     assert np.sqrt(np.mean(np.square(reported))) == pytest.approx(4 / np.sqrt(15), rel=0.3)
     sigmas = [(f.doppler_hz[0] - 100) * f.period_s / f.estimate.doppler_std[0] for f in frames]
     assert 0.5 < np.sqrt(np.mean(np.square(sigmas))) < 2
+
+
+@pytest.mark.parametrize("base", ["mock", "pluto-switched"])
+def test_copies_that_phase_noise_leaves_are_not_trusted(bench_of, base):
+    frames = list(bench_of(base, simulation={"phase_noise_deg": 4, "snr_db": 30}).frames(30))
+    with_copies = [frame for frame in frames if len(frame.trusted) > 4]
+    assert with_copies and all(frame.trusted.sum() <= 3 for frame in with_copies)
+    assert all(frame.trusted[0] or "discontinuity" in frame.flags for frame in frames)
 
 
 def test_a_faint_mover_in_front_of_a_strong_path_outlasts_that(bench_of, score):

@@ -91,7 +91,7 @@ def room(seeds, count):
             for frame in frames_of(folder, seed, count, with_tone):
                 found = frame.estimate
                 off_deg = found.aoa_deg[:, None] - [path.aoa_deg for path in frame.truth]
-                errors[bool(with_tone)].append(off_deg[0, 0] if len(off_deg) else 90)
+                errors[bool(with_tone)].append(off_deg[0, 0] if frame.trusted[:1].any() else np.nan)
                 if with_tone or not len(off_deg):
                     continue
                 off_ns = 1e9 * (frame.delay_s[:, None] - frame.true_delays_s)
@@ -104,9 +104,10 @@ def room(seeds, count):
                 sure += near.any(axis=1)[frame.trusted].tolist()
     for name, values in (("a tone", errors[True]), ("the waveform", errors[False])):
         # What all frames of one calibration share is mostly the hand that placed the beacon.
-        scatter = np.sqrt(np.var(np.reshape(values, (seeds, -1)), axis=1, ddof=1).mean())
+        scatter = np.sqrt(np.nanvar(np.reshape(values, (seeds, -1)), axis=1, ddof=1).mean())
         print(
-            f"Direct path with {name}: {np.sqrt(np.mean(np.square(values))):.2f}° rms, and "
+            f"Direct path with {name}: trusted in {np.isfinite(values).sum()} of {len(values)}; "
+            f"there {np.sqrt(np.nanmean(np.square(values))):.2f}° rms, and "
             f"{scatter:.2f}° about each calibration's own mean"
         )
     print(f"Direct path within 1° and 1 ns: {np.mean(np.array(times) <= 1):.0%} of {len(times)}")

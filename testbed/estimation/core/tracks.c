@@ -12,10 +12,12 @@
 /* Squared: beyond GATE a sighting is a new path; within SHADOW it can hide a track. */
 #define GATE 4.0
 #define SHADOW 0.5
-/* What a factor of e in amplitude costs, in squared spans. It only settles near ties, but the
- * cost grows steeply, so that a source does not trade places with its faint echoes. */
+/* What a factor of e in amplitude costs, in squared spans. It only settles near ties, since the
+ * gains of two close paths are unsure by a factor of two. Past that it costs far more, so that a
+ * source does not trade places with its faint echoes. */
 #define LEVEL_WEIGHT 0.1
-#define STEEP_LEVEL_WEIGHT 0.15
+#define UNSURE_LEVEL 0.7
+#define STEEP_LEVEL_WEIGHT 1.4
 /* Added to the error bars of a sighting that may be two paths, which then nearly coast. */
 #define MERGED_BLUR 1.0
 /* A sighting stronger than a hidden track by this logarithm is hardly moved by it. */
@@ -77,9 +79,10 @@ static void match(const Tracks *tracks, const Sighting *sightings, int count, co
             double cost = GATE;
             if (j < tracks->count) {
                 const Track *track = &tracks->tracks[j];
-                double unlike = clamp(sightings[k].level - track->level, 2);
+                double unlike = smaller(fabs(sightings[k].level - track->level), 2);
                 cost = squared_distance(track, &sightings[k], spans) +
-                       LEVEL_WEIGHT * pow(unlike, 2) + STEEP_LEVEL_WEIGHT * pow(unlike, 4) +
+                       LEVEL_WEIGHT * pow(unlike, 2) +
+                       STEEP_LEVEL_WEIGHT * pow(larger(unlike - UNSURE_LEVEL, 0), 2) +
                        track->staleness;
             }
             costs[k * columns + j] = smaller(cost, GATE);

@@ -78,7 +78,7 @@ def judge(
         blocks = across @ blocks @ across
     bias = step[model.spans[0]].reshape(model.places.shape)[:, :size]
     blocks = blocks + bias[:, :, None] * bias[:, None]
-    if may_be_more:
+    if may_be_more and _is_full(model):
         blocks = blocks + _blending(model)[:, None, None] * np.diag(manifold.cells[:size] ** 2)
     spreads = np.sqrt(abs(np.einsum("kii->ki", blocks)))
     elsewhere, is_disputed = _disagreement(model, rivals)
@@ -139,16 +139,20 @@ def _may_be_uncalibrated(model: Model) -> bool:
     return bool(model.gain_error > MAX_GAIN_ERROR or model.gain_error * in_phase > most)
 
 
+def _is_full(model: Model) -> bool:
+    """Echoes do not count. Nor does a lone source, or two antennas could never be trusted."""
+    fewest = max(_FULL_SHARE * model.problem.manifold.max_sources, 2)
+    return model.count >= fewest and len(set(_leaders(model).tolist())) >= fewest
+
+
 def _blending(model: Model) -> Reals:
     """Each arrival's variance in cells, should it be a blend of more sources than can be shown.
 
     As many sources as the array can identify fit any covariance, and what they miss passes for
     noise. So only a noise far below an arrival proves that it is one source.
     """
-    sources = len(np.unique(_leaders(model)))
-    is_full = sources > 1 and sources >= _FULL_SHARE * model.problem.manifold.max_sources
     noise = model.noise.mean()
-    return np.asarray(is_full * _BLEND_CELLS**2 * noise / (noise + model.levels))
+    return np.asarray(_BLEND_CELLS**2 * noise / (noise + model.levels))
 
 
 def _disagreement(model: Model, rivals: Sequence[Model]) -> tuple[Reals, NDArray[np.bool_]]:

@@ -33,7 +33,7 @@ from testbed.drivers.protocols import Capture, Port, Radio, Switch
 from testbed.drivers.radios import RadioSection
 from testbed.errors import CalibrationError, DeviceError, InputError, TestbedError
 from testbed.processing.flags import FLAG_MEANINGS, sharing_doubts
-from testbed.processing.frame import Frame, RawFrame, name_chains, pairs_of
+from testbed.processing.frame import Frame, RawFrame, name_clipped, pairs_of
 from testbed.processing.processor import Processor
 from testbed.simulation.world import World
 from testbed.toml_file import validate
@@ -290,7 +290,7 @@ class Bench:
         pairs = pairs_of(self._antennas, self._route, self._schedule)
         correction, doubts = upkeep.correction(pairs)
         if overdriven := [pair for pair in pairs if pair[0] in capture.clipped]:
-            alerts["clipped"] = f"The ADC clipped on {name_chains(overdriven)}; lower the gain."
+            alerts["clipped"] = f"The ADC clipped on {name_clipped(overdriven)}; lower the gain."
         if capture.overflowed:
             alerts["overflow"] = FLAG_MEANINGS["overflow"]
         offset_hz, unsure = self._rig.follow_tone(capture.iq[sorted({chain for chain, _ in pairs})])

@@ -80,14 +80,16 @@ def pairs_of(antennas: Sequence[int], route: Route, schedule: Schedule | None) -
 
 
 def name_chains(pairs: Iterable[tuple[int, Port]]) -> str:
-    """Past a few, by their numbers alone, so that a banner still has room for the remedy."""
-    listed = list(pairs)
-    if len(chains := dict.fromkeys(chain for chain, _ in listed)) == len(listed) > 3:
-        return f"chains {', '.join(str(chain + 1) for chain in chains)}"
     return ", ".join(
         f"chain {chain + 1} ({'antenna' if isinstance(port, int) else 'port'} {port})"
-        for chain, port in listed
+        for chain, port in pairs
     )
+
+
+def name_clipped(pairs: Sequence[tuple[int, Port]]) -> str:
+    """Where many chains clip, the gain is at fault and no antenna, so their numbers are enough."""
+    numbers = list(dict.fromkeys(str(chain + 1) for chain, _ in pairs))
+    return f"chains {', '.join(numbers)}" if len(numbers) > 3 else name_chains(pairs)
 
 
 @dataclass(frozen=True, eq=False)

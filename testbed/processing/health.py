@@ -8,7 +8,7 @@ from testbed.estimation.model import Complexes, Reals
 from testbed.processing.continuity import has_split_path
 from testbed.processing.demodulation import clipped_chains
 from testbed.processing.flags import FLAG_MEANINGS
-from testbed.processing.frame import RawFrame, name_chains
+from testbed.processing.frame import RawFrame, name_chains, name_clipped
 from testbed.processing.sampling import Sampled
 
 FEWEST_PARTS = 4  # Of a block. With fewer, a path cannot be seen to turn inside it.
@@ -40,7 +40,7 @@ def clipping_note(raw: RawFrame) -> dict[str, str]:
     overdriven = clipped_chains(raw.iq)
     if not (clipped := [pair for pair in raw.pairs if pair[0] in overdriven]):
         return {}
-    return {"clipped": f"The ADC clipped on {name_chains(clipped)}; lower the gain or the signal."}
+    return {"clipped": f"The ADC clipped on {name_clipped(clipped)}; lower the gain or the signal."}
 
 
 def doubts_about(

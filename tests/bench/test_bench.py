@@ -148,6 +148,11 @@ def test_clipping_names_the_chain(bench_file):
     assert "chains 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11;" in frame.notes["clipped"]
 
 
+def test_many_dead_chains_are_each_named_with_their_antenna(bench_file):
+    (frame,) = frames_of(bench_file(simulation={"dead_chains": [8, 9, 10, 11]}), 1)
+    assert "chain 10 (antenna 24), chain 11 (antenna 32);" in frame.notes["dead_channel"]
+
+
 def test_a_dead_chain_is_named(bench_file):
     (frame,) = frames_of(bench_file(simulation={"dead_chains": [9]}), 1)
     assert frame.notes["dead_channel"].startswith("No signal on chain 9 (antenna 16);")

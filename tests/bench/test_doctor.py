@@ -84,7 +84,7 @@ def test_a_far_field_beyond_the_room_is_a_warning_until_the_beacon_s_range_is_gi
         ({"emulator": {"overflow_every": 3}}, "buffers", "warn", "2 more had to be dropped"),
         ({"emulator": {"slow_link": True}}, "buffers", "warn", "not report a gap"),
         ({"radio": {"fifo_samples": 1024}}, "buffers", "fail", "holds 1024"),
-        ({"simulation": {"level_dbfs": 0}}, "levels", "fail", "clips on chains 1, 2, 3"),
+        ({"simulation": {"level_dbfs": 0}}, "levels", "fail", "clips on chain 1 (antenna 1)"),
         ({"simulation": {"level_dbfs": -14, "snr_db": 30}}, "levels", "warn", "headroom"),
         ({"simulation": {"dead_chains": [2]}}, "levels", "fail", "noise on chain 2"),
         (

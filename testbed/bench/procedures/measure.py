@@ -9,10 +9,10 @@ from testbed.bench.procedures.subcarriers import direct_blocks, measure_chain_sh
 from testbed.bench.rig import Rig
 from testbed.calibration.reading import Reading, fit_reading
 from testbed.calibration.table import phase_deg_as_error
-from testbed.drivers.protocols import Route
+from testbed.drivers.protocols import Port, Route
 from testbed.errors import CalibrationError
 from testbed.processing.demodulation import clipped_chains, demodulate
-from testbed.processing.frame import name_chains
+from testbed.processing.frame import name_chains, name_clipped
 
 # Captures are added until a reading is this good. A finer goal or more captures take longer, and
 # soon gain nothing against a room's echoes.
@@ -42,7 +42,7 @@ def take_reading(
         iq = capture.iq[list(chains)]
         if clipped := clipped_chains(iq):
             raise CalibrationError(
-                f"The ADC clipped on {_name(route, chains, clipped)}.",
+                f"The ADC clipped on {name_clipped(_pairs(route, chains, clipped))}.",
                 "Lower the radio's gain or the source's power, and calibrate again.",
             )
         if waveform := rig.waveform:
@@ -74,13 +74,13 @@ def good_reading(
     unsteady = np.flatnonzero(reading.wander > phase_deg_as_error(MAX_WANDER_DEG)).tolist()
     if unsteady:
         raise CalibrationError(
-            f"The signal is unstable on {_name(route, chains, unsteady)}: "
+            f"The signal is unstable on {name_chains(_pairs(route, chains, unsteady))}: "
             f"it wanders by over {MAX_WANDER_DEG:g}° within a reading.",
             "Turn other sources off, keep people and fans still, and tighten the cables.",
         )
     if rows := weak(reading):
         everywhere = len(rows) == len(chains)
-        where = "every chain" if everywhere else _name(route, chains, rows)
+        where = "every chain" if everywhere else name_chains(_pairs(route, chains, rows))
         error = TooWeak(
             f"The signal is too weak on {where} to measure its phase within {MAX_ERROR_DEG:g}°.",
             f"Check that the source sends {rig.emitted_hz / 1e6:.6f} MHz, or raise its power."
@@ -110,5 +110,5 @@ def require_epoch(rig: Rig, epoch: int) -> None:
         )
 
 
-def _name(route: Route, chains: Sequence[int], rows: Sequence[int]) -> str:
-    return name_chains((chains[row], route[chains[row]]) for row in rows)
+def _pairs(route: Route, chains: Sequence[int], rows: Sequence[int]) -> list[tuple[int, Port]]:
+    return [(chains[row], route[chains[row]]) for row in rows]

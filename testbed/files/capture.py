@@ -41,7 +41,8 @@ def measure_responses(
 def _noise_floor(spectra: Complexes, power: Reals) -> float:
     """One bin's power, less the source's: in a short capture, a tone leaks into every bin."""
     peak, antennas = power.argmax(), len(spectra)
-    of_source = abs(spectra[:, peak].conj() @ spectra) ** 2 / power[peak]
+    wave = spectra[:, peak] / np.sqrt(power[peak])
+    of_source = abs(wave.conj() @ spectra) ** 2
     return float(np.median(power - of_source)) * antennas / max(antennas - 1, 1)
 
 
@@ -60,8 +61,8 @@ def strongest_source(name: str, columns: Complexes, noise: float) -> tuple[Compl
 def no_single_source(name: str) -> CalibrationError:
     return CalibrationError(
         f"No single source stands out in the calibration capture {name}.",
-        "If you gave --block or --width, check that --tone or --offset is the source's frequency, "
-        "with its sign. Else capture one strong source, alone and away from the carrier itself.",
+        "Capture one strong source, alone and away from the carrier itself. --tone and --block, "
+        "or --offset and --width, pick out one among several; check that frequency and its sign.",
     )
 
 

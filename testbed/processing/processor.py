@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.estimation import Estimate, Tracker, estimate
 from testbed.processing.clock import from_the_tone, tone_offset
@@ -67,16 +68,12 @@ class Interpreter:
                 notes = {flag: note for flag, note in notes.items() if flag not in LIKE_MODULATION}
             if (leaked := leaked_paths(found, raw, sampled)).any():
                 found, notes["weak_path"] = found.doubted("weak_path", leaked), LEAKAGE_NOTE
-            suspects = {COPY_NOTE: copies(found, positions, "doppler_aliased" in notes)}
+            copied = copies(found, positions, "doppler_aliased" in notes)
+            found = _doubted_as_weak(found, copied, COPY_NOTE, notes)
             if about := sampled.subcarriers:
                 share = raw.settings.sample_rate_hz / about.spacing_hz / signal.block_samples
-                suspects[GHOST_NOTE] = ghosts(
-                    found, positions, sampled.times, float(np.nan_to_num(share))
-                )
-            for note, paths in suspects.items():
-                if paths.any() and (paths := paths & found.trusted).any():
-                    notes |= {} if "weak_path" in found.flags else {"weak_path": note}
-                    found = found.doubted("weak_path", paths)
+                smear = ghosts(found, positions, sampled.times, float(np.nan_to_num(share)))
+                found = _doubted_as_weak(found, smear, GHOST_NOTE, notes)
         if not len(found.gains) and is_only_noise(sampled):
             # The estimator cannot tell noise from a badly calibrated array, but the samples can.
             found = replace(found, flags=())
@@ -185,3 +182,14 @@ def _nothing(raw: RawFrame, snapshots: int) -> Sampled:
     power = np.var(raw.iq, axis=1)[[chain for chain, _ in raw.pairs]].astype(float)
     parts = np.zeros((*shape, PARTS_PER_BLOCK), complex)
     return Sampled(parts, times, power, 0 * power, 0.0, is_staggered=True)
+
+
+def _doubted_as_weak(
+    found: Estimate, paths: NDArray[np.bool_], note: str, notes: dict[str, str]
+) -> Estimate:
+    """Only those still trusted. `notes` gets the note, unless a path is weak for another reason."""
+    if not paths.any() or not (trusted := paths & found.trusted).any():
+        return found
+    if "weak_path" not in found.flags:
+        notes["weak_path"] = note
+    return found.doubted("weak_path", trusted)

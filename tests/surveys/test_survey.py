@@ -3,6 +3,7 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,12 +27,19 @@ def column(rows, key):
     return np.array([float(row[key]) for row in rows])
 
 
+@contextmanager
+def surveying(line, folder, until):
+    """The command's process, once it has finished the placement numbered `until`."""
+    with subprocess.Popen(
+        [sys.executable, "-m", "testbed", *line], cwd=folder, stderr=subprocess.PIPE, text=True
+    ) as process:
+        next(said for said in process.stderr if said.startswith(f"Placement {until}"))
+        yield process
+
+
 def test_killed_halfway_it_neither_repeats_nor_loses_a_placement(small_bench, command, tmp_path):
     line = ["survey", "-c", str(small_bench()), "--angles", "-45:45:15", "--out", "out"]
-    with subprocess.Popen(
-        [sys.executable, "-m", "testbed", *line], cwd=tmp_path, stderr=subprocess.PIPE, text=True
-    ) as first:
-        next(said for said in first.stderr if said.startswith("Placement 3"))
+    with surveying(line, tmp_path, until=3) as first:
         first.send_signal(signal.SIGKILL)
     out = tmp_path / "out"
     finished = [path.stem for path in out.glob("placement-*.json")]
@@ -51,10 +59,7 @@ def test_killed_halfway_it_neither_repeats_nor_loses_a_placement(small_bench, co
 
 def test_ctrl_c_says_how_to_go_on(small_bench, tmp_path):
     line = ["survey", "-c", str(small_bench()), "--angles", "-45:45:1", "--out", "out"]
-    with subprocess.Popen(
-        [sys.executable, "-m", "testbed", *line], cwd=tmp_path, stderr=subprocess.PIPE, text=True
-    ) as running:
-        next(said for said in running.stderr if said.startswith("Placement 1"))
+    with surveying(line, tmp_path, until=1) as running:
         running.send_signal(signal.SIGINT)
         assert "the same command resumes" in running.stderr.read()
     assert running.returncode == 130

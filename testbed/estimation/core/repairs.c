@@ -119,7 +119,7 @@ static bool is_bent(const Plan *plan, const Path *path)
     return fabs(path->at[CURVATURE]) > plan->axes[CURVATURE].cell / 2;
 }
 
-static bool is_held(const Plan *plan, const Fit *fit, const Peak *peak)
+static bool has_path_at(const Plan *plan, const Fit *fit, const Peak *peak)
 {
     for (const Path *path = fit->paths; path < fit->paths + fit->count; path++)
         if (cells_apart(plan, path->at, peak->at) < 0.25 &&
@@ -155,7 +155,7 @@ static bool regroup_as_curved(Work *work, Fit *fit, Cluster *cluster)
         return true;
     for (int i = 0; i < count; i++) {
         Peak peak = with_rates(peaks[i], strongest->at);
-        if (is_held(plan, fit, &peak))
+        if (has_path_at(plan, fit, &peak))
             continue;
         Fit trial = cluster->others;
         fit_add(&trial, peak);
